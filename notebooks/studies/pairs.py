@@ -1,6 +1,6 @@
 """The SP beside the textbook MILP, on ``grids.SHAPES``. About 11 minutes, on two idle cores.
 
-The method was tuned on seeds up to 103, so those are not used here.
+The method was tuned on seeds up to 105, so those are not used here.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from textbook import textbook
 
 import prepos
 
-SEEDS = [104, 105]
+SEEDS = [106, 107]
 SETTINGS = {"gap": 0.001, "time_limit": 60, "least_for_textbook": 20, "times_ours": 6}
 
 
