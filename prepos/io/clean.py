@@ -183,7 +183,10 @@ def _typed(
         typed[column.name] = pd.Index(values, dtype="str") if column.dtype == "str" else values
     for key, raw in table.other_keys.items():  # until the labels are checked
         typed[key] = labels(raw)
-    return pd.DataFrame(typed, index=table.rows)
+    frame = pd.DataFrame(typed, index=table.rows)
+    if table.is_filtered and table.name in schema.DEFINES:
+        frame.attrs["is_filtered"] = True  # so a gap in its row numbers is no empty row
+    return frame
 
 
 def _added_up(typed: pd.DataFrame, table: Matched) -> pd.DataFrame:

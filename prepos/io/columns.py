@@ -59,6 +59,7 @@ class Matched:
         found, self.notes = _locate(grid)  # a note is what a heading says besides the name
         data = _data_rows(grid, found)
         self.rows = grid.rows[data]
+        self.is_filtered = bool((np.diff(grid.rows) != 1).any()) and grid.origin == "frame"
         self.cells = {name: grid.columns[k][data] for name, k in found.items()}
         _doubt_merged(grid, found, data, report)
 

@@ -37,6 +37,7 @@ def is_total(label: str) -> bool:
 def screen(tables: schema.Tables, report: Report) -> None:
     """Drop the tags and repeated headings from each list of labels. Report notes and totals."""
     for name, column in schema.DEFINES.items():
+        is_filtered = name in tables and tables[name].attrs.pop("is_filtered", False)
         if len(tables.get(name, ())) < 2:
             continue
         used = _used(name, tables)
@@ -50,7 +51,7 @@ def screen(tables: schema.Tables, report: Report) -> None:
         # Chances that are all given and sum to 1 leave no room for a note or a total.
         chances = table["probability"].sum(skipna=False) if name == "scenarios" else np.nan
         if np.isnan(chances) or abs(chances - 1) > schema.ROUNDING:
-            _report_notes(name, table[~totals], used, report)
+            _report_notes(name, table[~totals], used, is_filtered, report)
 
 
 def _used(name: str, tables: schema.Tables) -> set[str]:
@@ -77,7 +78,9 @@ def _only_label(table: pd.DataFrame, column: str) -> pd.Series:
     return (others.isna() | (others == "")).all(axis=1)
 
 
-def _report_notes(name: str, table: pd.DataFrame, used: set[str], report: Report) -> None:
+def _report_notes(
+    name: str, table: pd.DataFrame, used: set[str], is_filtered: bool, report: Report
+) -> None:
     """Report the unused labels that read as a total or a note, unless the used ones do too."""
     column = schema.DEFINES[name]
     labels = table[column].tolist()
@@ -93,7 +96,7 @@ def _report_notes(name: str, table: pd.DataFrame, used: set[str], report: Report
     bare = _only_label(table, column).to_numpy()
     trailing = np.arange(len(labels)) > np.flatnonzero(in_use).max(initial=0)
     after_gap = np.diff(table.index, prepend=table.index[0]) > 1
-    set_apart = np.cumsum(trailing & after_gap) > 0
+    set_apart = (np.cumsum(trailing & after_gap) > 0) & (not is_filtered)
     if name == "items":  # the case's tables need not use any, and their names are often long
         trailing[:-1] = False
 

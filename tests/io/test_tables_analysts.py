@@ -102,6 +102,21 @@ def test_long_names_that_no_table_uses_are_not_notes(tmp_path):
     assert list(case.items) == items and case.nodes[2] == "Santa María de la Paz"
 
 
+def test_rows_filtered_out_of_a_frame_set_no_place_apart():
+    names = ["depot", "town", "elsewhere", "Santa María de la Paz"]
+    tables = {
+        "sites": pd.DataFrame({"node": ["depot"]}),
+        "items": pd.DataFrame({"item": ["w"]}),
+        "links": pd.DataFrame({"from": ["depot"], "to": ["town"], "distance": [1]}),
+    }
+    nodes = pd.DataFrame({"node": names})
+    case = prepos.load_case(tables | {"nodes": nodes.drop(2)})
+    assert list(case.nodes) == ["depot", "town", "Santa María de la Paz"]
+    assert not case.tables["nodes"].attrs
+    with pytest.raises(prepos.CaseError, match="looks like a note"):  # an empty row still does
+        prepos.load_case(tables | {"nodes": nodes.replace("elsewhere", None)})
+
+
 def sites(heading, *cells):
     rows = [f"{node},{cell},100" for node, cell in zip(["depot", "town"], cells, strict=False)]
     return {"sites": "\n".join([f"node,{heading},capacity", *rows])}
