@@ -1,5 +1,7 @@
 """The comonotone worst case against enumeration, where it holds and just outside."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -98,6 +100,25 @@ def test_unknown_locations_and_the_robust_model(seed, holding):
     assert_brackets(dro, brute_force(case, locations="unknown"))
     robust = prepos.solve_robust(case, gap=GAP)
     assert_brackets(robust, brute_force(case, means=None, locations="unknown"))
+
+
+@pytest.mark.parametrize("market", ["small", "large"])
+@pytest.mark.parametrize("seed", range(22, 24))
+def test_unknown_locations_with_a_market(seed, market):
+    even = {"market": market, "holding": "none", "network": "links", "shortage": "even"}
+    case = mixed_case(seed, **PLAIN | even)
+    assert (chain_of(case, locations="unknown") is None) == (market == "large")
+    dro = prepos.solve_dro(case, gap=GAP, locations="unknown")
+    assert_brackets(dro, brute_force(case, locations="unknown"))
+
+
+@pytest.mark.parametrize("means", ["overall", "given_hit"])
+@pytest.mark.parametrize("seed", range(24, 27))
+def test_several_levels_with_a_salvage_value(seed, means):
+    case = mixed_case(seed, holding="none", **PLAIN | {"levels": "apart"})
+    case = replace(case, salvage_value=0.6 * case.acquisition_cost)
+    assert chain_of(case, means) is not None
+    assert_brackets(prepos.solve_dro(case, gap=GAP, means=means), brute_force(case, means=means))
 
 
 @pytest.mark.parametrize("holding", [0, 0.3])
