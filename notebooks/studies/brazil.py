@@ -1,8 +1,11 @@
 """A backtest of every model on the people whom disasters displaced in 16 Brazilian states.
 
-Records ``brazil``, and ``brazil_salvage`` for the settings in which a leftover has a value. Each
-has a row per setting, state, planner and measure, and a column per scored year. The protocol was
-fixed on the four ``PILOT`` states before the others were run.
+Records ``brazil``, with a row per setting, state, planner and measure, and a column per scored
+year. The protocol was fixed on the four ``PILOT`` states before the others were run. The setting
+``LEFT_OUT`` applies it to the states with less need.
+
+Of equally good plans we take the one with least stock, and then the one whose stock lies in the
+more populous regions. To that end a kit costs a model 0.1% to 0.2% more than it is charged.
 
 Usage: ``python brazil.py [n_jobs]``.
 """
@@ -25,8 +28,9 @@ else:
     from records import RESULTS, record
 
 YEARS = range(2003, 2026)
-GAP, DRAWS, CVAR_LEVEL = 1e-4, 100, 0.8
-SETTINGS = {"gap": GAP, "draws": DRAWS, "cvar_level": CVAR_LEVEL}
+GAP, ALL_SITES_GAP, PREMIUM, DRAWS, CVAR_LEVEL = 1e-6, 1e-4, 1e-3, 100, 0.8
+SETTINGS = {"gap": GAP, "all_sites_gap": ALL_SITES_GAP, "premium": PREMIUM}
+SETTINGS |= {"draws": DRAWS, "cvar_level": CVAR_LEVEL}
 PILOT = ["AM", "PE", "RJ", "SC"]  # one from each of four parts of the country
 NOTHING = prepos.Plan(pd.DataFrame(columns=["kit"]))
 
@@ -36,6 +40,7 @@ REPORTS["year"] = REPORTS["month"].str[:4].astype(int)
 REPORTS = REPORTS[REPORTS["year"].isin(YEARS)]
 TOTALS = REPORTS.groupby("state")["people"].sum()
 STATES = list(TOTALS.index[TOTALS > 150_000])
+OTHER_STATES = sorted(set(REGIONS["state"]) - set(STATES))  # the Federal District is one
 REPORTS = REPORTS[REPORTS["state"].isin(STATES)]
 NAMES = {"AC": "Acre", "AL": "Alagoas", "AM": "Amazonas", "BA": "Bahia", "CE": "Ceará"}
 NAMES |= {"ES": "Espírito Santo", "MA": "Maranhão", "MG": "Minas Gerais", "PA": "Pará"}
@@ -74,6 +79,11 @@ class Setting:
     same_money: bool = False  # every model spends what the rule does
     planners: tuple[str, ...] = ("SP", "DRO")
 
+    @property
+    def gap(self):
+        """With a candidate in every region, the DRO is slow to prove ``GAP``."""
+        return GAP if self.sites else ALL_SITES_GAP
+
 
 VARIED = {
     "main": Setting(planners=(*MODELS, *CANDIDATES, *SEQUENCES, GATED, *LESS_INFORMED)),
@@ -89,10 +99,7 @@ VARIED = {
     "depots 150": Setting(fixed_cost=150),
     "all sites": Setting(sites=None),
 }
-RECORDS = {
-    "brazil": [name for name, setting in VARIED.items() if not setting.salvage_value],
-    "brazil_salvage": [name for name, setting in VARIED.items() if setting.salvage_value],
-}
+LEFT_OUT = "other states"
 
 
 def report_growth():
@@ -105,6 +112,12 @@ def proven(solution):
     if solution.status != "optimal":
         raise RuntimeError(f"{solution.model} stopped with a gap of {solution.gap:.2%}")
     return solution
+
+
+def with_premium(case, rank):
+    """The prices that break ties. A node's ``rank`` is 0 for the most populous site, and rises."""
+    premium = PREMIUM * (1 + np.minimum(rank, 1))
+    return replace(case, acquisition_cost=case.acquisition_cost * (1 + premium[:, None]))
 
 
 class State:
@@ -122,7 +135,6 @@ class State:
             case = replace(
                 case, salvage_value=np.full_like(case.holding_cost, setting.salvage_value)
             )
-        self.case = case
         if setting.deflated:
             index = report_growth() ** (np.array(YEARS) - np.mean(YEARS))
             seasons = replace(seasons, demand=seasons.demand / index[:, None, None])
@@ -132,6 +144,8 @@ class State:
         by_size = case.nodes[np.argsort(-population, kind="stable")]
         self.sites = by_size[: setting.sites]
         self.rules = prepos.Rules(closed=by_size.difference(self.sites))
+        self.case = case
+        self.tie_broken = with_premium(case, by_size.get_indexer(case.nodes) / len(self.sites))
 
     def plan(self, planner, past):
         """What the planner of this name makes of ``past``: a ``Plan`` or a ``Solution``."""
@@ -159,7 +173,7 @@ class State:
             return self._sequence(float(planner.split()[1]), past)
         if self.setting.same_money:
             return self._on_the_rules_money(planner, past)
-        return proven(self._solve(planner, past, self.case, self.rules))
+        return proven(self._solve(planner, past, self.tie_broken, self.rules))
 
     def _sequence(self, threshold, past):
         """The SP, on a fitted sample if there are under ten seasons. But if the worst case of its
@@ -170,8 +184,10 @@ class State:
         return self.plan(f"Trade-off 0.5{belief}" if too_high else f"SP{belief}", past)
 
     def _worst_case(self, planner, past):
-        fitted, plan = self._once(self._fit, False, past).case, self.plan(planner, past).plan
-        return proven(prepos.worst_case(fitted, plan, gap=GAP)).objective
+        fitted = self._once(self._fit, False, past).case
+        fitted = replace(fitted, acquisition_cost=self.tie_broken.acquisition_cost)
+        plan = self.plan(planner, past).plan
+        return proven(prepos.worst_case(fitted, plan, gap=self.setting.gap)).objective
 
     def _rule(self, past):
         """The newsvendor's quantity of the yearly totals, at the site that has had most need."""
@@ -184,7 +200,7 @@ class State:
         return prepos.Plan(pd.DataFrame({"kit": [kits]}, index=[depot])) if kits else NOTHING
 
     def _solve(self, model, past, case, rules):
-        options = {"gap": GAP, "rules": rules}
+        options = {"gap": self.setting.gap, "rules": rules}
         name, fitted = model.removesuffix(", fitted"), model.endswith(", fitted")
         belief = self._once(self._fit, False, past).belief if fitted else past
 
@@ -223,7 +239,7 @@ class State:
     def _on_the_rules_money(self, model, past):
         """The money is committed, so depots and kits are nearly free within it. What a model still
         leaves unspent buys more kits for its depots, in proportion."""
-        case, budget = self.case, self.spend(self.plan("Rule", past))
+        case, budget = self.tie_broken, self.spend(self.plan("Rule", past))
         if not budget:
             return NOTHING
         committed = replace(
@@ -232,7 +248,7 @@ class State:
         rules = replace(self.rules, budget=budget / 1000)
         stock = proven(self._solve(model, past, committed, rules)).plan.stock
         stock = stock[stock["kit"] > 0]
-        kits = (budget - self.setting.fixed_cost * len(stock)) / case.acquisition_cost.max()
+        kits = (budget - self.setting.fixed_cost * len(stock)) / self.case.acquisition_cost.max()
         return prepos.Plan(stock * kits / stock["kit"].sum())
 
     def spend(self, plan):
@@ -260,7 +276,7 @@ class State:
 
 def run(setting, state):
     """The measures, in whole kits. ``forecast`` is a model's objective, where that is a cost."""
-    assumed = VARIED[setting]
+    assumed = Setting(planners=("SP",)) if setting == LEFT_OUT else VARIED[setting]
     result = State(state, assumed).backtest([*BASELINES, *assumed.planners])
     parts = result.breakdown.unstack("planner")
     measures = {
@@ -276,9 +292,9 @@ def run(setting, state):
 
 
 def recorded():
-    """Both records, indexed by setting, measure, planner and state, with a column per year."""
+    """The record, indexed by setting, measure, planner and state, with a column per year."""
     keys = ["setting", "measure", "planner", "state"]
-    table = pd.concat(pd.read_csv(RESULTS / f"{name}.csv", index_col=keys) for name in RECORDS)
+    table = pd.read_csv(RESULTS / "brazil.csv", index_col=keys)
     return table.rename(columns=int).rename_axis(columns="year").sort_index().sort_index(axis=1)
 
 
@@ -329,7 +345,6 @@ def compare(setting, baseline):
 
 
 if __name__ == "__main__":
-    n_jobs = int((*sys.argv, 1)[1])
-    for name, settings in RECORDS.items():
-        wanted = [{"setting": setting, "state": state} for setting in settings for state in STATES]
-        record(name, wanted, run, settings=SETTINGS, n_jobs=n_jobs)
+    wanted = [{"setting": setting, "state": state} for setting in VARIED for state in STATES]
+    wanted += [{"setting": LEFT_OUT, "state": state} for state in OTHER_STATES]
+    record("brazil", wanted, run, settings=SETTINGS, n_jobs=int((*sys.argv, 1)[1]))

@@ -1,11 +1,8 @@
 """A backtest of shared stock: the 16 states of ``brazil.py`` alone, by macro-region, and as one.
 
 Records ``pooling``, with a row per setting, planner, state and measure, and a column per scored
-year. The years, prices and scoring are those of ``brazil.py``. A state bears its own shortage. A
-pool's other costs, and its kits, are divided in proportion to the need that its plan had seen.
-
-Of equally good plans we take the one with least stock, and then the one whose stock lies in the
-more populous regions. To that end a kit costs a model 0.1% to 0.2% more than it is charged.
+year. The years, prices, scoring and rule for ties are those of ``brazil.py``. A state bears its own
+shortage. A pool's other costs, and its kits, are divided by the need that its plan had seen.
 
 Usage: ``python pooling.py [n_jobs]``.
 """
@@ -30,8 +27,8 @@ else:
     import brazil
     from records import RESULTS, record
 
-SP_GAP, DRO_GAP, PREMIUM = 1e-6, 1e-4, 1e-3
-SETTINGS = {"sp_gap": SP_GAP, "dro_gap": DRO_GAP, "premium": PREMIUM}
+SP_GAP, DRO_GAP = brazil.GAP, 1e-4
+SETTINGS = {"sp_gap": SP_GAP, "dro_gap": DRO_GAP, "premium": brazil.PREMIUM}
 PROTOCOL = brazil.Setting()
 TRIED = 9  # pooling was the best of this many planners, tried after the protocol was fixed
 
@@ -134,8 +131,7 @@ def network(states, setting):
 
 def with_premium(case):
     """The prices that break ties. The sites are the first nodes, the most populous first."""
-    rank = np.minimum(np.arange(len(case.nodes)) / len(case.site_node), 1)
-    return replace(case, acquisition_cost=case.acquisition_cost + PREMIUM * (1 + rank[:, None]))
+    return brazil.with_premium(case, np.arange(len(case.nodes)) / len(case.site_node))
 
 
 def rule(case, past, one_depot=False):

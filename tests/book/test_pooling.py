@@ -15,13 +15,20 @@ MAIN, SOUTH = study.VARIED["main"], ("PR", "RS", "SC")
 
 @pytest.mark.parametrize("seen", [5, 8, 20])
 def test_a_state_alone_is_planned_and_scored_as_in_the_study_of_states(seen):
-    """Plans within that study's gap may use other depots, so their objectives are compared."""
-    case, seasons = prepos.datasets.brazil("ES", brazil.YEARS)
-    costs = prepos.simulate(case, study.plan("SP", ("ES",), MAIN, seen), seasons)["total"]
-    objective = brazil.recorded().loc["main", "forecast", "SP", "ES"][brazil.YEARS[seen]]
-    assert costs.iloc[:seen].mean() == pytest.approx(objective, rel=brazil.GAP)
     scored = study.score("SP", ("ES",), MAIN, seen).loc["cost", "ES"]
-    assert np.allclose(scored, costs.iloc[seen : seen + 3])
+    recorded = brazil.recorded().loc["main", "cost", "SP", "ES"]
+    assert np.allclose(scored, recorded[scored.index.astype(int)], atol=1)
+
+
+@pytest.mark.parametrize("state", ["CE", "ES"])
+def test_the_rule_for_ties_gives_one_plan_by_either_method(state):
+    """Five years at a critical ratio of 0.8 leave many optimal stocks."""
+    planner = brazil.State(state, brazil.VARIED["main"])
+    past = planner.seasons[:5]
+    options = {"gap": brazil.GAP, "rules": planner.rules, "method": "paper"}
+    by_milp = prepos.solve_sp(planner.tie_broken, past, **options).plan
+    stocks = [plan.to_arrays(planner.case)[1] for plan in (planner.plan("SP", past).plan, by_milp)]
+    assert np.allclose(*stocks, atol=1)
 
 
 @pytest.mark.parametrize("pools", [study.STATES, study.MACRO_REGIONS, study.COUNTRY])
