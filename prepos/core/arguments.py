@@ -22,7 +22,7 @@ def require(name: str, value: object, kind: type) -> None:
 
 def require_choice(name: str, value: object, *choices: str) -> None:
     """Raise a ``ValueError`` unless the argument is one of these."""
-    if value not in choices:
+    if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from prepos.core.arguments import require_number
+from prepos.core.arguments import require_choice, require_number
 from prepos.core.case import Case
 from prepos.core.errors import CaseError
 from prepos.core.inputs import by_item
@@ -84,8 +84,7 @@ class Setting:
             require_number("deadline", deadline, 0)
             require_hours(case, "deadline")
             self.deadline = float(deadline) * (1 + RELATIVE_ERROR)
-        if not isinstance(sharing, str) or sharing not in SHARINGS:
-            raise ValueError(f"sharing must be 'nearest' or 'even', not {sharing!r}")
+        require_choice("sharing", sharing, *SHARINGS)
         if not len(seasons):
             raise CaseError("scenarios: there is no season to serve")
         self.case, self.seasons, self.sharing = case, seasons, sharing

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from prepos.core.arguments import require_choice
 from prepos.core.case import Case
 from prepos.core.inputs import checked
 from prepos.core.plan import Plan
@@ -62,8 +63,7 @@ def service(
         which that place needs the item count at all.
     """
     stock, seasons = checked(case, plan, seasons)
-    if by not in ("item", "place"):
-        raise ValueError(f"by must be 'item' or 'place', not {by!r}")
+    require_choice("by", by, "item", "place")
     within = checked_within(case, within)
     response = Response(case, stock, seasons, weights=weights, sharing=sharing, deadline=deadline)
     return response.service(by, within)
